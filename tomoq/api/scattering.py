@@ -44,13 +44,14 @@ def scattering(
     lead: float | None = None,
     direct_length: float | None = None,
     coda_length: float | None = None,
+    min_coda: float | None = None,
     smoothing_length: float | None = None,
     snr: float = 2.0,
     rise: float | None = None,
     noise_length: float = 10.0,
     density: float = 2700.0,
     checkpoint: PathLike | None = None,
-    method: Literal["envelope", "mltwa"] = "envelope",
+    method: Literal["envelope", "events", "mltwa"] = "envelope",
     misfit: Literal["huber", "l2"] = "huber",
     reference_stations: Names = (),
     lapse_window: float | None = None,
@@ -123,20 +124,22 @@ def scattering(
         It ends this many s after S. By default a quarter of the S time, or 3 s if that is more.
     coda_length : float, optional
         The coda ends at most this many s after S. By default 2 S times, or 30 s, after its peak.
+    min_coda : float, optional
+        A band needs this many s of coda after its direct window. It always needs two windows.
     smoothing_length : float, optional
         Seconds over which the coda is averaged. By default 5% of the S time, or 2 s if more.
     snr : float, default 2.0
         The coda ends where its amplitude falls below this multiple of the noise's.
     rise : float, optional
-        End the coda before its energy rises by this factor. By default, only a sure jump ends it.
+        End the coda before its energy rises by this factor. By default, only a sure rise ends it.
     noise_length : float, default 10.0
         Seconds of noise before P.
     density : float, default 2700.0
         Density in kg/m³, which scales the energy and the source spectra, and has no effect on Q.
     checkpoint : path, optional
         A folder that keeps each finished event, so that a later run need not repeat it.
-    method : {"envelope", "mltwa"}, default "envelope"
-        envelope (whole envelopes) or mltwa (multiple lapse time windows). The other is a check.
+    method : {"envelope", "events", "mltwa"}, default "envelope"
+        envelope (all events together), events (the median of each alone, as in Qopen) or mltwa.
     misfit : {"huber", "l2"}, default "huber"
         huber (robust) or l2 (least squares).
     reference_stations : str or sequence of str, optional

@@ -25,8 +25,7 @@ from tomoq.grids.build import grid_from_json
 from tomoq.studies.scattering.map_tests import CONTRAST, MAPPED
 from tomoq.studies.scattering.result import Scattering
 from tomoq.studies.scattering.search import KINDS, Search
-
-METHODS = {"envelope": "whole envelopes", "mltwa": "lapse time windows"}
+from tomoq.studies.scattering.settings import METHODS, other_method
 
 _COLOURS = dict(zip(KINDS, (COLOURS[1], COLOURS[0], "black"), strict=True))
 _MOST_PANELS = 12
@@ -69,7 +68,7 @@ def _draw_q(result: Scattering, path: Target) -> None:
             axes.plot(hz * 1.06, other[name], "D", color=colour, mfc="none", ms=4, mew=0.7)
             style = {"ls": "", "color": colour, "label": label, **POINTS}
             axes.errorbar(hz, bands[name], bands[f"{name}_std"], **style)
-        check = next(text for key, text in METHODS.items() if key != result.settings.method)
+        check = METHODS[other_method(result.settings.method)]
         axes.plot([], [], "D", color=GREY, mfc="none", ms=4, label=check.capitalize())
         axes.plot([], [], ".", color=GREY, ms=4, label="Each event alone")
         plain_log_ticks(axes.yaxis)

@@ -6,9 +6,10 @@ import tomli_w
 
 from tomoq.figures.mailing import embedded, folders_in, without_folders
 from tomoq.figures.page import page_template
-from tomoq.figures.scattering import METHODS, plots
+from tomoq.figures.scattering import plots
 from tomoq.figures.sheet import write_all
 from tomoq.studies.scattering.result import Scattering
+from tomoq.studies.scattering.settings import METHODS, other_method
 
 
 def write_scattering_report(result: Scattering, folder: Path) -> None:
@@ -20,7 +21,8 @@ def write_scattering_report(result: Scattering, folder: Path) -> None:
     pictures = {path.stem: uri for path, uri in embedded(sorted(folder.glob("*.png"))).items()}
     page = page_template("scattering.html.jinja", folders).render(
         result=result.summary(),
-        methods=METHODS,
+        method=METHODS[result.settings.method],
+        other_method=METHODS[other_method(result.settings.method)],
         pictures=pictures,
         recipe=tomli_w.dumps(without_folders(recipe)),
     )

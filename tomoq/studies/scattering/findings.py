@@ -6,22 +6,28 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from tomoq.studies.scattering.settings import METHODS
+
 _DIFFERS = 1.15  # A smaller ratio of two Q is not worth a note.
+_SPILLS = 1.25
 _ERRORS = 2.0
 
 
-def doubts(bands: pd.DataFrame, other: pd.DataFrame) -> Iterator[str]:
-    """Where the data break the model. `other` is the table of the other method."""
-    q, early = bands["q_intrinsic"], bands["q_intrinsic_early"]
-    changed = bands[_differ(q, early, bands["q_intrinsic_std"])]
+def doubts(tables: dict[str, pd.DataFrame], method: str, early: pd.Series) -> Iterator[str]:
+    """Where the data break the model, from the table of each method.
+
+    `early` is the intrinsic Q of all events together, from the first half of the codas.
+    """
+    bands, whole = tables[method], tables["envelope"]
+    changed = whole[_differ(whole["q_intrinsic"], early, whole["q_intrinsic_std"])]
     if len(changed):
         yield (
-            "Intrinsic Q depends on lapse time, as it does where Q changes with depth. The first "
-            f"half of the codas gives {_listed(changed, early, q)}. Compare studies only at one "
+            "Intrinsic Q depends on lapse time, as it does where Q changes with depth. With all "
+            "events together, the first half of the codas gives "
+            f"{_listed(changed, early, whole['q_intrinsic'])}. Compare studies only at one "
             "coda_length."
         )
-    alone = bands.filter(like="_events").rename(columns=lambda name: name.replace("_events", ""))
-    for name, check in {"The other method": other, "The median of the events alone": alone}.items():
+    for name, check in tables.items():
         found = []
         for kind in ("intrinsic", "scattering"):
             q, std = f"q_{kind}", f"q_{kind}_std"
@@ -29,9 +35,25 @@ def doubts(bands: pd.DataFrame, other: pd.DataFrame) -> Iterator[str]:
                 found.append(f"{kind} Q of {_listed(apart, check[q], bands[q])}")
         if found:
             yield (
-                f"{name} gives {', and '.join(found)}. So one uniform medium does not explain "
-                "these envelopes to within the errors."
+                f"The method {name} ({METHODS[name]}) gives {', and '.join(found)}. So one uniform "
+                "medium does not explain these envelopes to within the errors."
             )
+
+
+def spill(envelopes: pd.DataFrame) -> Iterator[str]:
+    """Where the first window of coda stands further above the fit than the rest of its record."""
+    residual = np.log(envelopes["energy"] / envelopes["fitted"])
+    record = [envelopes[name] for name in ("event", "station", "frequency_hz")]
+    residual -= residual.groupby(record).transform("mean")
+    first = residual[envelopes["window"] == 1].groupby(envelopes["frequency_hz"])
+    excess = first.mean()[first.mean() > np.maximum(np.log(_SPILLS), _ERRORS * first.sem())]
+    if len(excess):
+        listed = ", ".join(f"{np.exp(ln):.1f} times at {hz:g} Hz" for hz, ln in excess.items())
+        yield (
+            f"The start of the coda holds more energy than the fit: {listed}. Forward scattering "
+            "does that, and so do long sources and late S waves. Scattering Q may then be off by "
+            "half or more. See how it changes with a longer direct_length."
+        )
 
 
 def map_doubts(bands: Sequence[dict[str, Any]]) -> Iterator[str]:

@@ -32,7 +32,7 @@ class Scattering(Result):
     laws: dict[str, dict[str, Any]]
     """`q0` and `eta` of the intrinsic, the scattering and the total Q."""
     other_method: pd.DataFrame
-    """As `bands`, by the method that was not chosen."""
+    """As `bands`, by MLTWA, or from all events together if that is not the chosen method."""
     events: pd.DataFrame
     """As `bands`, from each event alone."""
     sources: pd.DataFrame

@@ -9,6 +9,17 @@ from tomoq.core.region import Region
 from tomoq.grids.settings import GridSettings
 from tomoq.waveforms.envelopes.settings import EnvelopeSettings, Seconds
 
+METHODS = {
+    "envelope": "all events together",
+    "events": "the median of the events alone",
+    "mltwa": "lapse time windows",
+}
+
+
+def other_method(method: str) -> str:
+    """The method whose table stands beside that of the chosen one."""
+    return "mltwa" if method == "envelope" else "envelope"
+
 
 class MapSettings(GridSettings):
     """Maps of absorption and scattering."""
@@ -28,8 +39,8 @@ class MapSettings(GridSettings):
 class TransportSettings(Options):
     """The fit of radiative transfer."""
 
-    method: Literal["envelope", "mltwa"] = "envelope"
-    """envelope (whole envelopes) or mltwa (multiple lapse time windows). The other is a check."""
+    method: Literal["envelope", "events", "mltwa"] = "envelope"
+    """envelope (all events together), events (the median of each alone, as in Qopen) or mltwa."""
     misfit: Literal["huber", "l2"] = "huber"
     """huber (robust) or l2 (least squares)."""
     reference_stations: Names = ()

@@ -18,17 +18,17 @@ from tomoq.inversion.likelihoods import likelihood_named
 from tomoq.inversion.settings import SolverSettings
 from tomoq.inversion.uniform import UniformBand
 from tomoq.rays.flights import Raster
-from tomoq.studies.scattering.findings import doubts, map_doubts
+from tomoq.studies.scattering.events import EventFits, each_event, median_of_events
+from tomoq.studies.scattering.findings import doubts, map_doubts, spill
 from tomoq.studies.scattering.map_tests import BandMaps, appraised, map_dataset
 from tomoq.studies.scattering.maps import solve_maps
 from tomoq.studies.scattering.result import Scattering
 from tomoq.studies.scattering.rows import envelope_rows, lapse_window_rows, with_geometry
 from tomoq.studies.scattering.search import Search, search
-from tomoq.studies.scattering.settings import ScatteringSettings
+from tomoq.studies.scattering.settings import ScatteringSettings, other_method
 from tomoq.studies.scattering.terms import sources_and_sites
-from tomoq.studies.scattering.uniform import each_event, fit_band, medium_of
+from tomoq.studies.scattering.uniform import fit_band, medium_of
 from tomoq.tables.table import COORDINATES
-from tomoq.waveforms.coda.summary import median_with_error
 from tomoq.waveforms.envelopes.measure import Envelopes, bands_of
 
 _MOST_CELLS = 1200  # Both maps and the sites then fit a dense factor.
@@ -39,7 +39,7 @@ _OTHER_VELOCITY = 0.1
 class _BandFits(NamedTuple):
     envelope: tuple[Search, list[UniformBand]]
     mltwa: tuple[Search, list[UniformBand]] | None
-    events: pd.DataFrame
+    events: EventFits
     early_q: float
 
 
@@ -55,17 +55,25 @@ def fit_envelopes(envelopes: Envelopes, settings: ScatteringSettings) -> Scatter
     of_bands = [band for _, band in windows.groupby("frequency_hz")]
     fits = list(run_tasks(work, of_bands, "Fitting envelopes", threaded=True))
     whole = medium_of([fit.envelope for fit in fits])
-    lapse = medium_of([fit.mltwa for fit in fits if fit.mltwa])
-    chosen, other = (lapse, whole) if settings.method == "mltwa" else (whole, lapse)
+    media = {
+        "envelope": whole,
+        "events": median_of_events([fit.events for fit in fits], whole),
+        "mltwa": medium_of([fit.mltwa for fit in fits if fit.mltwa]),
+    }
     frequencies = [band.frequency for band in bands_of(settings)]
-    events, check = (
-        pd.concat([fit.events for fit in fits], ignore_index=True),
-        other.table(frequencies),
-    )
-    bands = chosen.table(frequencies).join(_over_events(events), on="frequency_hz")
+    tables = {method: medium.table(frequencies) for method, medium in media.items()}
     early = {fit.envelope[0].data.frequency_hz: fit.early_q for fit in fits}
-    bands["q_intrinsic_early"] = bands["frequency_hz"].map(early)
-    notes += doubts(bands, check)
+    bands = tables[settings.method].assign(
+        **{
+            f"q_{kind}_events{end}": tables["events"][f"q_{kind}{end}"]
+            for kind in ("intrinsic", "scattering")
+            for end in ("", "_std")
+        },
+        q_intrinsic_early=tables["envelope"]["frequency_hz"].map(early),
+    )
+    fitted = pd.concat(map(_fitted, whole.searches), ignore_index=True)
+    notes += spill(fitted)
+    notes += doubts(tables, settings.method, bands["q_intrinsic_early"])
     is_separated = whole.models["intrinsic"].is_resolved & whole.models["scattering"].is_resolved
     terms = []
     for number, found in enumerate(whole.searches):
@@ -87,16 +95,16 @@ def fit_envelopes(envelopes: Envelopes, settings: ScatteringSettings) -> Scatter
         settings=settings,
         velocity=velocity,
         bands=bands,
-        laws=chosen.laws(),
-        other_method=check,
-        events=events,
+        laws=media[settings.method].laws(),
+        other_method=tables[other_method(settings.method)],
+        events=pd.concat([fit.events.table for fit in fits], ignore_index=True),
         sources=sources,
         sites=sites,
-        envelopes=pd.concat(map(_fitted, whole.searches), ignore_index=True),
+        envelopes=fitted,
         rejected=envelopes.rejected,
         notes=tuple(notes),
         calibrated=envelopes.calibrated,
-        searches=tuple(chosen.searches),
+        searches=tuple(media[settings.method].searches),
     )
     if grid is None:
         return result
@@ -123,7 +131,7 @@ def _velocity(direct: pd.DataFrame, settings: ScatteringSettings, notes: list[st
     implied = float((direct["hypocentral_km"] / direct["s_time_s"].clip(lower=1e-3)).median())
     if "velocity" not in settings.given():
         implied = float(f"{implied:.3g}")
-        notes.append(f"S travels at {implied:g} km/s, the median of distance over S time.")
+        notes.append(f"The fit takes {implied:g} km/s for S, the median of distance over S time.")
         return implied
     if abs(implied / settings.velocity - 1) > _OTHER_VELOCITY:
         notes.append(
@@ -153,22 +161,6 @@ def _check_references(direct: pd.DataFrame, settings: ScatteringSettings, notes:
                 f"At {hz:g} Hz the reference {', '.join(missing)} has no envelope, so the level of "
                 "the sources and sites differs from that in the other bands."
             )
-
-
-def _over_events(events: pd.DataFrame) -> pd.DataFrame:
-    """By band, the median of each kind of Q over the events that resolve it."""
-    rows: dict[float, dict[str, float]] = {}
-    for hz, band in events.groupby("frequency_hz"):
-        rows[hz] = {}
-        for name in ("q_intrinsic", "q_scattering"):
-            known = band.dropna(subset=name)
-            pair = (
-                median_with_error(known[name], known[f"{name}_std"])
-                if len(known)
-                else (np.nan,) * 2
-            )
-            rows[hz] |= {f"{name}_events": pair[0], f"{name}_events_std": pair[1]}
-    return pd.DataFrame.from_dict(rows, orient="index")
 
 
 def _fitted(found: Search) -> pd.DataFrame:

@@ -12,15 +12,13 @@ from tomoq.core.arrays import Floats
 from tomoq.forward.terms.base import Block
 from tomoq.inversion.likelihoods import Likelihood
 from tomoq.inversion.uniform import UniformBand, UniformModel, solve_band, uniform_model
-from tomoq.stats.labels import labels
-from tomoq.studies.scattering.rows import TransportRows, envelope_rows
+from tomoq.studies.scattering.rows import TransportRows
 from tomoq.studies.scattering.search import KINDS, Search, search
 
 NOT_SEPARATED = "the envelopes fit too wide a range of absorption and scattering"
 NO_ENVELOPE = "no usable envelope"
 
 _FEWEST_EVENTS = 3  # With fewer, their scatter says nothing, and records stand in for them.
-_EVENTS_AT_ONCE = 200
 
 
 @dataclass(frozen=True)
@@ -37,7 +35,7 @@ class Medium:
         q_inv = {k: np.where(m.is_resolved, m.q_inv, np.nan) for k, m in self.models.items()}
         std = {kind: model.std for kind, model in self.models.items()}
         velocity = np.array([one.data.velocity for one in self.searches])
-        found = found.assign(**_columns(found["frequency_hz"].to_numpy(), velocity, q_inv, std))
+        found = found.assign(**q_columns(found["frequency_hz"].to_numpy(), velocity, q_inv, std))
         for name, role in {"events": "event", "stations": "station", "records": "record"}.items():
             found[name] = [one.data.rows[role].nunique() for one in self.searches]
         found["rms"] = [2 * band.rms for band in self.models["total"].bands]
@@ -90,23 +88,10 @@ def medium_of(fits: Sequence[tuple[Search, list[UniformBand]]]) -> Medium:
     return Medium([found for found, _ in fits], models)
 
 
-def each_event(band: pd.DataFrame, velocity: float, likelihood: Likelihood) -> pd.DataFrame:
-    """Each event alone, with a free level at each of its stations."""
-    tables = []
-    for _, part in band.groupby(labels(band["event"]) // _EVENTS_AT_ONCE):
-        found = search(envelope_rows(part, velocity, alone=True), labels(part["event"]), likelihood)
-        std, resolved = found.errors()
-        q_inv = {kind: np.where(resolved[kind], x, np.nan) for kind, x in found.q_inv().items()}
-        hz, records = found.data.frequency_hz, part.groupby("event")["record"].nunique()
-        names = {"event": records.index, "frequency_hz": hz}
-        values = _columns(hz, velocity, q_inv, std)
-        tables.append(pd.DataFrame(names | values | {"records": records.to_numpy()}))
-    return pd.concat(tables, ignore_index=True)
-
-
-def _columns(
+def q_columns(
     hz: Floats | float, velocity: Floats | float, q_inv: dict[str, Floats], std: dict[str, Floats]
 ) -> dict[str, Floats]:
+    """Each Q, the albedo and the lengths in km, with their errors, from each kind of 1/Q."""
     columns: dict[str, Floats] = {}
     for kind in KINDS:
         columns |= {f"q_{kind}": 1 / q_inv[kind], f"q_{kind}_std": std[kind] / q_inv[kind] ** 2}

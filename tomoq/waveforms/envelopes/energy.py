@@ -6,14 +6,14 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
-from scipy.special import fdtri
 
 from tomoq.core.arrays import Floats
 from tomoq.physics.bands import Band
 from tomoq.waveforms.archive.components import ALL_THREE
 from tomoq.waveforms.archive.filters import Motion
 from tomoq.waveforms.archive.record import Record, Window
+from tomoq.waveforms.envelopes.later_arrivals import sound_windows, trough
+from tomoq.waveforms.envelopes.onsets import onset_time
 from tomoq.waveforms.envelopes.settings import EnvelopeSettings
 from tomoq.waveforms.reasons import Reason, Rejection, Unusable
 
@@ -33,8 +33,6 @@ _FREE_SURFACE = 4.0  # The surface doubles the amplitude of S.
 _EFFECTIVE_WIDTH = 7 / 8 * (math.pi / 8) / math.sin(math.pi / 8)
 _FEWEST_CODA_WINDOWS = 2
 _LEAST_NOISE_S = 2.0
-# A coda that jumps by this factor, and by more than chance allows, has met an uncatalogued event.
-_JUMP, _JUMP_CHANCE, _BEFORE_JUMP = 3.0, 1e-4, 2
 
 
 class Envelope(NamedTuple):
@@ -62,8 +60,11 @@ def s_time_of(record: Record) -> float:
 
 def envelopes_of(
     record: Record, bands: Sequence[Band], settings: EnvelopeSettings
-) -> tuple[list[Envelope], list[Rejection]]:
-    """The usable bands, and what became of the others. Raises `Unusable` if there is none."""
+) -> tuple[list[Envelope], list[Rejection], float]:
+    """The usable bands, what became of the others, and the time in s at which S seems to arrive.
+
+    Raises `Unusable` if no band is usable.
+    """
     faults, edges = dict[Band, Unusable](), dict[Band, Floats]()
     for band in bands:
         try:
@@ -74,7 +75,8 @@ def envelopes_of(
     found, rejected = [], []
     if edges:
         quiet = record.noise_window(settings.noise_length, _LEAST_NOISE_S)
-        for band, power in zip(edges, _powers(record, list(edges), settings), strict=True):
+        powers = _powers(record, list(edges), settings)
+        for band, power in zip(edges, powers, strict=True):
             try:
                 envelope, cut = _envelope(record, band, power, edges[band], quiet, settings)
             except Unusable as fault:
@@ -85,7 +87,9 @@ def envelopes_of(
                 rejected.append(record.rejection(cut, "samples", band.frequency))
     if not found:
         raise Unusable(*faults[bands[0]].args)
-    return found, rejected + [record.rejection(f, "band", b.frequency) for b, f in faults.items()]
+    rejected += [record.rejection(fault, "band", b.frequency) for b, fault in faults.items()]
+    usable = powers[[band not in faults for band in edges]]
+    return found, rejected, onset_time(record, usable, s_time_of(record))
 
 
 def _default(rule: tuple[float, float, float], s_time: float, width: float) -> float:
@@ -145,11 +149,11 @@ def _envelope(
     count = int(np.logical_and.accumulate(energy > settings.snr**2 * noise).sum())
     cut = None
     if settings.rise:
-        if (time := _trough(record, power, edges[1 : count + 1], settings.rise)) is not None:
+        if (time := trough(record, power, edges[1 : count + 1], settings.rise)) is not None:
             count = int(np.searchsorted(edges, time)) - 1
             cut = Unusable(LATER_ARRIVAL, f"at {time:.0f} s")
-    elif (jump := _first_jump(energy[:count], dof[-1])) is not None:
-        count, cut = jump - 1, Unusable(LATER_ARRIVAL, f"at {edges[jump]:.0f} s")
+    elif (sound := sound_windows(energy[:count], dof[-1])) < count:
+        count, cut = sound, Unusable(LATER_ARRIVAL, f"at {edges[sound]:.0f} s")
     if settings.coda_length is None and count:
         # Under strong scattering the energy peaks long after S, and only then shows its absorption.
         s_time = s_time_of(record)
@@ -160,25 +164,6 @@ def _envelope(
         raise cut or Unusable(
             SHORT_CODA, f"{count - 1} window(s), of {_FEWEST_CODA_WINDOWS} needed"
         )
+    if settings.min_coda and (seconds := edges[count] - edges[1]) < settings.min_coda - 1e-9:
+        raise cut or Unusable(SHORT_CODA, f"{seconds:.3g} s, of {settings.min_coda:g} needed")
     return Envelope(band, edges[: count + 1], energy[:count] - noise, noise, dof[:count]), cut
-
-
-def _first_jump(energy: Floats, dof: float) -> int | None:
-    """Under strong scattering the envelope rises at first, so only one that has fallen can jump."""
-    if len(energy) <= _BEFORE_JUMP + 1:
-        return None
-    before = np.convolve(energy[1:-1], np.ones(_BEFORE_JUMP) / _BEFORE_JUMP, "valid")
-    has_fallen = before < np.maximum.accumulate(energy)[_BEFORE_JUMP:-1] / 2
-    least = max(_JUMP, fdtri(dof, _BEFORE_JUMP * dof, 1 - _JUMP_CHANCE))
-    jumps = np.flatnonzero(has_fallen & (energy[_BEFORE_JUMP + 1 :] > least * before))
-    return int(jumps[0]) + _BEFORE_JUMP + 1 if len(jumps) else None
-
-
-def _trough(record: Record, power: Floats, edges: Floats, rise: float) -> float | None:
-    """When the coda's moving mean is least, before it first rises to `rise` times that."""
-    if len(edges) < 2:
-        return None
-    cut = record.cut((edges[0], edges[-1]))
-    smooth = uniform_filter1d(power, max(round((edges[1] - edges[0]) * record.rate), 1))[cut]
-    risen = np.flatnonzero(smooth > rise * np.minimum.accumulate(smooth))
-    return float(edges[0] + smooth[: risen[0] + 1].argmin() / record.rate) if len(risen) else None

@@ -18,6 +18,7 @@ from tomoq.waveforms.archive.record import Record
 from tomoq.waveforms.archive.sites import installation, site_names
 from tomoq.waveforms.band_sets import pairs_of
 from tomoq.waveforms.envelopes.energy import Envelope, coda_length, envelopes_of, s_time_of
+from tomoq.waveforms.envelopes.onsets import onset_notes
 from tomoq.waveforms.envelopes.settings import EnvelopeSettings
 from tomoq.waveforms.reasons import Reason, Rejection
 from tomoq.waveforms.rejection_log import describe, refuse_all, rejection_table
@@ -62,6 +63,11 @@ def measure_envelopes(settings: EnvelopeSettings) -> Envelopes:
     }
     windows = pd.DataFrame({name: columns.pop(name) for name in _OF_WINDOWS})
     counts, installations = columns.pop("windows"), columns.pop("installation")
+    if unpicked := int((~columns.pop("has_pick")).sum()):
+        notes.append(
+            f"{unpicked:,} of {len(counts):,} records have no pick, so their S times come from "
+            f"{archive.predictor.description}."
+        )
     columns["station"], apart = site_names(columns["station"].tolist(), installations.tolist())
     records = pd.DataFrame(columns).loc[np.arange(len(counts)).repeat(counts)]
     windows = pd.concat([records.reset_index(drop=True), windows], axis=1)
@@ -72,7 +78,7 @@ def measure_envelopes(settings: EnvelopeSettings) -> Envelopes:
         )
     if windows["event_depth_km"].isna().any():
         notes.append("Events with no depth were placed at the surface.")
-    return Envelopes(windows, rejected, (*notes, *apart), archive.calibrated)
+    return Envelopes(windows, rejected, (*notes, *apart, *onset_notes(windows)), archive.calibrated)
 
 
 def bands_of(settings: EnvelopeSettings) -> list[Band]:
@@ -91,9 +97,11 @@ def _measure_gather(gather: Gather, settings: EnvelopeSettings) -> Measured:
     bands = bands_of(settings)
 
     def work(record: Record) -> tuple[dict[str, Any], list[Envelope], list[Rejection]]:
-        envelopes, rejected = envelopes_of(record, bands, settings)
+        envelopes, rejected, onset = envelopes_of(record, bands, settings)
         facts = describe(record) | {
             "s_time_s": s_time_of(record),
+            "onset_s": onset,
+            "has_pick": bool(record.picks),
             "installation": installation(record),
             "windows": sum(len(one.energy) for one in envelopes),
         }

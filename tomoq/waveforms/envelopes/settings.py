@@ -26,12 +26,14 @@ class EnvelopeSettings(ArchiveSettings):
     """It ends this many s after S. By default a quarter of the S time, or 3 s if that is more."""
     coda_length: Seconds | None = None
     """The coda ends at most this many s after S. By default 2 S times, or 30 s, after its peak."""
+    min_coda: Seconds | None = None
+    """A band needs this many s of coda after its direct window. It always needs two windows."""
     smoothing_length: Seconds | None = None
     """Seconds over which the coda is averaged. By default 5% of the S time, or 2 s if more."""
     snr: Annotated[float, Field(ge=1.1)] = 2.0
     """The coda ends where its amplitude falls below this multiple of the noise's."""
     rise: Annotated[float, Field(gt=1)] | None = None
-    """End the coda before its energy rises by this factor. By default, only a sure jump ends it."""
+    """End the coda before its energy rises by this factor. By default, only a sure rise ends it."""
     noise_length: Seconds = 10.0
     """Seconds of noise before P."""
     density: Annotated[float, Field(ge=500, le=15_000)] = 2700.0
