@@ -1,7 +1,7 @@
 """`scattering` beside Qopen, on the Ridgecrest records.
 
-Qopen runs in the Python that QOPEN_PYTHON names, or else in this one. It takes every fifth event,
-which keeps it to a few minutes. Times are CPU seconds of a whole process, on one thread.
+Qopen runs in the Python that QOPEN_PYTHON names, or else in this one, for about ten minutes. Times
+are CPU seconds of a whole process, on one thread.
 """
 
 import json
@@ -10,7 +10,6 @@ import resource
 import subprocess
 import sys
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import numpy as np
 import pandas as pd
@@ -19,9 +18,8 @@ import tomoq
 
 KINDS, HZ = ("q_intrinsic", "q_scattering"), [1.5, 3.0, 6.0, 12.0]
 ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"], "1")
-AS_QOPEN = {"velocity": 3.2, "lead": 1, "direct_length": 3, "coda_length": 50, "snr": 1.41}
-AS_QOPEN |= {"smoothing_length": 1, "channels": "HH?"}
-RECIPE = Path(__file__).parents[2] / "inversions/ridgecrest_scattering.toml"
+RECIPES = Path(__file__).parents[2] / "inversions"
+NO_CUT = ["--rise", 1e9]
 
 
 def timed(*command):
@@ -43,32 +41,24 @@ def run():
     folder = Path(os.environ["TOMOQ_DATA"]) / "ridgecrest"
     published = pd.read_csv(folder / "qopen_q.csv").set_index("frequency_hz").loc[HZ]
     show("Published", {"q_intrinsic": published["q_i"], "q_scattering": published["q_sc"]})
-    for label, keys in {"Defaults": {}, "Qopen's windows": AS_QOPEN | {"rise": 3}}.items():
-        result = tomoq.scattering(RECIPE, data_dir=folder, jobs=1, **keys)
-        show(f"{label}, all events", result.bands)
-        show("  median of the events alone", result.bands, "_events")
-        theirs = pd.read_csv(folder / "qopen_source_spectra.csv", dtype={"event": str}, index_col=0)
-        ours = result.sources.pivot(index="event", columns="frequency_hz", values="moment_rate")
-        ratio = np.log(ours / theirs.rename(columns=float).loc[ours.index, HZ])
-        print(
-            "  ln source ratio", ratio.mean().round(2).tolist(), "±", ratio.std().round(2).tolist()
-        )
+    result = tomoq.scattering(RECIPES / "ridgecrest_scattering.toml", data_dir=folder, jobs=1)
+    show("tomoq, defaults", result.bands)
+    show("  median of the events alone", result.bands, "_events")
+    theirs = pd.read_csv(folder / "qopen_source_spectra.csv", dtype={"event": str}, index_col=0)
+    ours = result.sources.pivot(index="event", columns="frequency_hz", values="moment_rate")
+    ratio = np.log(ours / theirs.rename(columns=float).loc[ours.index, HZ])
+    print("  ln source ratio", ratio.mean().round(2).tolist(), "±", ratio.std().round(2).tolist())
 
-    events = pd.read_csv(folder / "events.csv", dtype={"event": str})["event"][::5]
+    events = pd.read_csv(folder / "events.csv", dtype={"event": str})["event"]
     peer = os.environ.get("QOPEN_PYTHON", sys.executable), Path(__file__).with_name("qopen_peer.py")
-    with TemporaryDirectory() as scratch:
-        for name in events:
-            Path(scratch, f"{name}.mseed").symlink_to(folder / f"waveforms/{name}.mseed")
-        ours = [sys.executable, "-m", "tomoq", "scattering", RECIPE, "--data-dir", folder, "--json"]
-        ours += ["--waveforms", scratch, "--jobs", 1]
-        ours += [part for k, v in AS_QOPEN.items() for part in (f"--{k.replace('_', '-')}", v)]
-        for label, own, other in ("cut", ["--rise", 3], ["--cut-coda"]), ("whole", [], []):
-            summary, seconds = timed(*ours, *own)
-            bands = pd.DataFrame(summary["bands"])
-            show(
-                f"tomoq, codas {label}, {seconds:.1f} s, {bands['records'].tolist()} records", bands
-            )
-            show("  median of the events alone", bands, "_events")
-            found, slower = timed(*peer, folder, ",".join(events), *other)
-            show(f"Qopen, codas {label}, {slower:.1f} s, {found['records']} records", found)
-            print(f"  tomoq is {slower / seconds:.1f} times as fast", flush=True)
+    peer += folder, ",".join(events)
+    command = sys.executable, "-m", "tomoq", "scattering", RECIPES / "ridgecrest_qopen.toml"
+    command += "--data-dir", folder, "--json", "--jobs", 1
+    for label, own, other in ("cut", [], ["--cut-coda"]), ("whole", NO_CUT, []):
+        summary, seconds = timed(*command, *own)
+        bands = pd.DataFrame(summary["bands"])
+        show(f"tomoq, codas {label}, {seconds:.1f} s, {bands['records'].tolist()} records", bands)
+        show("  all events together", pd.DataFrame(summary["other_method"]))
+        found, slower = timed(*peer, *other)
+        show(f"Qopen, codas {label}, {slower:.1f} s, {found['records']} records", found)
+        print(f"  tomoq is {slower / seconds:.1f} times as fast", flush=True)

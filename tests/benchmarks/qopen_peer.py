@@ -1,8 +1,9 @@
-"""Qopen on some of the Ridgecrest events, as a script that imports nothing of tomoq's.
+"""Qopen on the Ridgecrest events, as a script that imports nothing of tomoq's.
 
     python tests/benchmarks/qopen_peer.py FOLDER EVENT,EVENT... [--cut-coda]
 
-The settings are those of its authors' study of these data. It prints one line of JSON.
+With `--cut-coda`, the settings are those that gave the Q of its authors' study of these data. It
+prints one line of JSON.
 """
 
 import csv
@@ -87,7 +88,7 @@ def main(folder, names, cut_coda):
         smooth=1,
         smooth_window="flat",
         cut_coda={"smooth": 1, "ratio": 3} if cut_coda else None,
-        skip={"coda_window": 2, "num_pairs": 3},
+        skip={"coda_window": 5, "num_pairs": 5},
     )
     omega = 2 * np.pi * np.array(CENTRES)
     found = {

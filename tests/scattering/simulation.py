@@ -1,4 +1,4 @@
-"""Seismograms from a Monte Carlo simulation of isotropic scattering. Nothing of tomoq's is used.
+"""Seismograms from a Monte Carlo simulation of scattering. Nothing of tomoq's is used.
 
 Particles fly through a whole space, which is a half-space and its mirror image. In a uniform medium
 they are counted in spherical shells. Among patches, which are vertical cylinders, every station is
@@ -27,6 +27,8 @@ class Medium:
     q_scattering: float
     patches: tuple = ()
     """Each is x, y and radius in km, and its factors on absorption and on scattering."""
+    forward: float = 0.0
+    """The mean cosine of the scattering angle, in a uniform medium. Q is then that of transport."""
 
     @property
     def b(self):
@@ -96,17 +98,28 @@ def _fly(source, stations, g, b, patches, seconds, particles, rng):
 
 
 @numba.njit(cache=True)
-def _in_shells(g, ticks, particles, rng):
+def _turned(cosine, forward, rng):
+    """A flight's cosine with the radius, after a scattering by Henyey and Greenstein's law."""
+    even = 2 * rng.random() - 1
+    if not forward:
+        return even
+    turn = (1 + forward**2 - ((1 - forward**2) / (1 + forward * even)) ** 2) / (2 * forward)
+    aside = np.sqrt(max((1 - cosine**2) * (1 - turn**2), 0.0))
+    return cosine * turn + aside * np.cos(2 * np.pi * rng.random())
+
+
+@numba.njit(cache=True)
+def _in_shells(g, forward, ticks, particles, rng):
     """The density of scattered particles in a uniform medium, by tick and by shell."""
     counts = np.zeros((ticks, int(ticks * TICK_S * VELOCITY / SHELL_KM) + 1))
     for _ in range(particles):
         # Only particles that scatter in time are followed. All else is symmetric about the source.
         chance = -np.expm1(-g * VELOCITY * ticks * TICK_S)
         gone = radius = -np.log1p(-chance * rng.random()) / g
-        phase = rng.random()
+        phase, cosine = rng.random(), 1.0
         tick = math.ceil(gone / VELOCITY / TICK_S - phase)
         while tick < ticks:
-            cosine, step = 2 * rng.random() - 1, rng.exponential(1 / g)
+            cosine, step = _turned(cosine, forward, rng), rng.exponential(1 / g)
             while tick < ticks:
                 ahead = (tick + phase) * TICK_S * VELOCITY - gone
                 if ahead >= step:
@@ -114,22 +127,25 @@ def _in_shells(g, ticks, particles, rng):
                 there = np.sqrt(radius**2 + ahead**2 + 2 * radius * ahead * cosine)
                 counts[tick, int(there / SHELL_KM)] += chance / particles
                 tick += 1
+            outwards = radius * cosine + step
             radius, gone = np.sqrt(radius**2 + step**2 + 2 * radius * step * cosine), gone + step
+            cosine = min(max(outwards / radius, -1.0), 1.0)
     edges = SHELL_KM * np.arange(counts.shape[1] + 1)
     return counts / (4 / 3 * np.pi * np.diff(edges**3))
 
 
 @lru_cache(1)
-def _shells(g, seconds, particles):
-    return _in_shells(g, int(seconds / TICK_S), particles, np.random.default_rng(0))
+def _shells(g, forward, seconds, particles):
+    return _in_shells(g, forward, int(seconds / TICK_S), particles, np.random.default_rng(0))
 
 
 def energy(medium, source, stations, seconds, particles, seed=0):
     """Each station's direct time and fluence in s/km³, and its coda in 1/km³ at every tick."""
     if not medium.patches:
         km = np.hypot(np.linalg.norm(np.subtract(stations, source[:2]), axis=1), source[2])
-        passed = np.exp(-(medium.g + medium.b / VELOCITY) * km) / (4 * np.pi * km**2 * VELOCITY)
-        density = _shells(medium.g, seconds, particles).T
+        g = medium.g / (1 - medium.forward)
+        passed = np.exp(-(g + medium.b / VELOCITY) * km) / (4 * np.pi * km**2 * VELOCITY)
+        density = _shells(g, medium.forward, seconds, particles).T
         inner, outer_share = np.divmod(km / SHELL_KM - 0.5, 1)
         coda = [
             (1 - x) * density[int(n)] + x * density[int(n) + 1]
@@ -154,7 +170,7 @@ def seismograms(direct, coda, scale, rng, noise):
     hz = np.fft.rfftfreq(len(power), 1 / RATE)
     phase = hz * (BEFORE_S + direct[0]) + 0.025 * (hz - HZ) ** 2
     pulse = np.sqrt(to_power * direct[1] * RATE) * np.exp(-2j * np.pi * phase)
-    passband = np.clip(np.minimum(hz - 1, 9.8 - hz), 0, 1)
+    passband = np.clip(np.minimum(2 * hz - 0.4, 9.8 - hz), 0, 1)
     return np.fft.irfft((np.fft.rfft(samples) + pulse) * passband, len(power))
 
 

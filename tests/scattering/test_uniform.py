@@ -16,7 +16,7 @@ from tomoq.core.folders import new_folder
 from tomoq.physics.transport import moment_rate
 from tomoq.studies.scattering.settings import ScatteringSettings
 from tomoq.studies.scattering.study import fit_envelopes
-from tomoq.waveforms.envelopes.energy import LATER_ARRIVAL
+from tomoq.waveforms.envelopes.energy import LATER_ARRIVAL, SHORT_CODA
 from tomoq.waveforms.envelopes.measure import measure_envelopes
 from tomoq.waveforms.envelopes.settings import EnvelopeSettings
 
@@ -62,19 +62,27 @@ def test_every_estimate_and_term_is_that_of_the_simulation(archive, envelopes):
     assert result.sources["moment_rate"].to_numpy() == pytest.approx(rates, rel=0.05)
     assert pickle.loads(pickle.dumps(result)).summary == result.summary  # as workers need
     assert result.plots[:3] == ["q", "misfit", "envelopes_1"]
-    assert not any("lapse time" in note or "uniform" in note for note in result.notes)
+    assert not any("lapse time" in note or "uniform medium" in note for note in result.notes)
+    assert not any("S times do not fit" in note or "start of" in note for note in result.notes)
+    alone = fitted(envelopes, method="events")
+    median = alone.bands.iloc[0]
+    assert median["q_scattering"] == pytest.approx(1 / (1 / result.events["q_scattering"]).median())
+    assert median["q_intrinsic"] == band["q_intrinsic_events"] == pytest.approx(600, rel=0.05)
+    assert median["q_total"] == pytest.approx(median["q_scattering"] * median["albedo"])
+    assert alone.other_method["q_intrinsic"][0] == band["q_intrinsic"]
     lapse = fitted(envelopes, method="mltwa", reference_stations="XX.S00")
     assert lapse.bands["q_intrinsic"][0] == pytest.approx(other["q_intrinsic"])
     assert lapse.sites["ln_site"].to_numpy() == pytest.approx(gains - gains[0], abs=0.1)
 
 
-def test_a_medium_with_no_absorption_has_no_intrinsic_q(envelopes):
+@pytest.mark.parametrize("method", ["envelope", "events"])
+def test_a_medium_with_no_absorption_has_no_intrinsic_q(envelopes, method):
     windows = envelopes.windows
     time = np.where(
         windows["window"] > 0, (windows["start_s"] + windows["end_s"]) / 2, windows["s_time_s"]
     )
     lossless = windows.assign(energy=windows["energy"] * np.exp(1.02 * MEDIUM.b * time))
-    band = fitted(envelopes, lossless).summary()["bands"][0]
+    band = fitted(envelopes, lossless, method=method).summary()["bands"][0]
     assert band["q_intrinsic"] is None and band["albedo"] is None
     assert band["reason"].startswith("intrinsic")
     assert band["q_scattering"] == pytest.approx(1000, rel=0.15)
@@ -88,6 +96,16 @@ def test_envelopes_with_no_shape_resolve_nothing(envelopes, seed):
     assert result.bands[["q_intrinsic", "q_scattering", "q_total"]].isna().all(axis=None)
     assert result.bands["reason"].notna().all() and result.maps is None
     assert result.summary()["laws"]["total"]["q0"] is None
+
+
+def test_one_event_that_resolves_q_does_not_speak_for_the_rest(envelopes):
+    windows = envelopes.windows
+    time = np.where(windows["window"] > 0, windows["start_s"] + 1, windows["s_time_s"])
+    gain = np.where(windows["event"] == "E00", 1, np.exp(1.05 * MEDIUM.b * time))
+    result = fitted(envelopes, windows.assign(energy=windows["energy"] * gain), method="events")
+    assert result.events["q_intrinsic"].notna().tolist() == [True, False, False, False]
+    assert np.isnan(result.bands["q_intrinsic"][0])
+    assert "under half of the events" in result.bands["reason"][0]
 
 
 def test_q_that_grows_with_lapse_time_is_pointed_out(envelopes):
@@ -128,9 +146,18 @@ def test_one_component_or_counts_give_the_same_q(archive):
 
 
 def test_a_low_rise_cuts_codas_short(archive, envelopes):
-    cut = measure_envelopes(EnvelopeSettings.parse(archive[0] | {"rise": 1.3}))
+    cut = measure_envelopes(EnvelopeSettings.parse(archive[0] | {"rise": 1.2}))
     assert len(cut.windows) < 0.8 * len(envelopes.windows)
     assert set(cut.rejected["reason"]) == {LATER_ARRIVAL}
+
+
+def test_a_coda_shorter_than_min_coda_costs_its_record(archive, envelopes):
+    seconds = envelopes.windows.query("window > 0").groupby(["event", "station"]).size() * 2
+    kept = measure_envelopes(EnvelopeSettings.parse(archive[0] | {"min_coda": 30}))
+    assert set(kept.windows.groupby(["event", "station"]).groups) == set(
+        seconds.index[seconds >= 30]
+    )
+    assert kept.rejected["reason"].tolist() == [SHORT_CODA] * (seconds < 30).sum() != []
 
 
 def test_the_command_resumes_and_writes_sources_that_measure_takes(archive, cli, tmp_path):
@@ -175,6 +202,13 @@ def test_the_german_recipe_agrees_with_qopen(real_data, request):
     bands = tomoq.scattering(recipe, data_dir=real_data / "germany").bands
     assert bands["q_intrinsic"].tolist() == pytest.approx([361, 531, 845], rel=0.2)
     assert np.abs(np.log(bands["q_scattering"] / [1587, 3495, 6873])).max() < np.log(2)
+
+
+def test_the_settings_of_qopens_study_return_its_q_at_ridgecrest(real_data, request):
+    recipe = request.config.rootpath / "inversions/ridgecrest_qopen.toml"
+    bands = tomoq.scattering(recipe, data_dir=real_data / "ridgecrest").bands
+    assert bands["q_intrinsic"].tolist() == pytest.approx([79, 157, 283, 471], rel=0.15)
+    assert bands["q_scattering"].tolist() == pytest.approx([103, 313, 859, 1461], rel=0.3)
 
 
 def test_sources_takes_the_terms_of_the_fit(envelopes, archive, cli, tmp_path):

@@ -1,0 +1,59 @@
+"""`scattering` on simulated records that break its equation, and whether its notes say so."""
+
+import tempfile
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+import tomoq
+from tests.scattering import flaws
+from tests.scattering.simulation import HZ, Medium, network, write
+
+SEEDS, KINDS = 10, ["q_intrinsic", "q_scattering"]
+EVEN, FORWARD = Medium(600, 1000), Medium(600, 1000, forward=0.8)
+AS_QOPEN = {"direct_length": 3, "coda_length": 50, "smoothing_length": 1, "rise": 3, "min_coda": 5}
+CASES = {
+    "none": (EVEN, None, {}),
+    "none, as Qopen": (EVEN, None, AS_QOPEN | {"method": "events", "misfit": "l2"}),
+    "none, strong scattering": (Medium(1000, 50), None, {}),
+    "radiation": (EVEN, flaws.radiation, {}),
+    "aftershocks": (EVEN, flaws.aftershocks, {}),
+    "basins": (EVEN, partial(flaws.basins, seconds=5), {}),
+    "origin errors": (EVEN, partial(flaws.origin_errors, seconds=1), {}),
+    "S at 3.0 km/s": (EVEN, partial(flaws.s_velocity, km_s=3.0), {}),
+    "S at 3.7 km/s": (EVEN, partial(flaws.s_velocity, km_s=3.7), {}),
+    "long sources": (EVEN, partial(flaws.long_sources, seconds=8), {}),
+    "long sources, direct_length 15": (
+        EVEN,
+        partial(flaws.long_sources, seconds=8),
+        {"direct_length": 15},
+    ),
+    "forward": (FORWARD, None, {}),
+    "forward, direct_length 15": (FORWARD, None, {"direct_length": 15}),
+}
+NOTES = {"S times": "S times do not fit", "spill": "start of the coda", "methods": "The method "}
+
+
+def measured(medium, flaw, keys, seed):
+    layout = network(6, 16, 45, seed)
+    spoil = flaw and flaw(layout, np.random.default_rng(seed))
+    with tempfile.TemporaryDirectory() as folder:
+        archive = write(
+            Path(folder), medium, *layout, seconds=120, particles=300_000, seed=seed, spoil=spoil
+        )
+        return tomoq.scattering(**archive[0] | {"bands": "1/2,4/8"}, **keys, jobs=1)
+
+
+def run():
+    print(f"Mean errors at 1.5 and 6 Hz, and the runs of {SEEDS} that have each note")
+    for name, (medium, flaw, keys) in CASES.items():
+        results = [measured(medium, flaw, keys, seed) for seed in range(SEEDS)]
+        # The simulation's b and g are the same at every frequency.
+        truth = np.outer(results[0].bands["frequency_hz"] / HZ, [getattr(medium, k) for k in KINDS])
+        errors = np.mean([one.bands[KINDS] / truth - 1 for one in results], axis=0)
+        said = {k: sum(text in " ".join(one.notes) for one in results) for k, text in NOTES.items()}
+        shown = (
+            f"{kind} {low:+.0%} {high:+.0%}" for kind, low, high in zip(KINDS, *errors, strict=True)
+        )
+        print(f"{name}:", *shown, said, flush=True)
