@@ -25,6 +25,7 @@ _MAX_LINEARIZATIONS = 30
 _CHOOSE_UNTIL = 0.1  # the same: a step smaller than this leaves the weight as it is
 _FEWEST_CHOICES, _MOST_CHOICES = 2, 6
 _LONGEST_STEP = 1.0  # in ln Q
+_ALIGNED = 0.7  # the cosine between two steps
 _AT_LIMIT = 1e-5
 _WEIGHT_ROUNDS, _SETTLED_WEIGHT = 6, 0.1
 
@@ -281,13 +282,23 @@ def gauss_newton(
     problem: InverseProblem, x: Floats, step: Callable[[Objective, Floats], tuple[Floats, bool]]
 ) -> tuple[Floats, bool]:
     """Linearize and `step` until the model settles, which is at once in a linear problem."""
-    moved, pace = np.inf, 1.0
+    last, pace = None, 1.0
     for _ in range(_MAX_LINEARIZATIONS):
         found, converged = step(problem.objective(x[: problem.size]), x)
         change = (found - x)[: problem.size]
-        before, moved = moved, np.sqrt(np.mean(change**2))
+        moved = np.sqrt(np.mean(change**2))
         if problem.parameterization.is_linear or moved < problem.parameterization.tolerance:
             return found, converged
-        pace = pace / 2 if moved > before else pace
+        pace, last = pace if last is None else _next_pace(pace, last, change), change
         x = x + (found - x) * min(pace, _LONGEST_STEP / np.abs(change).max())
     return x, False
+
+
+def _next_pace(pace: float, last: Floats, change: Floats) -> float:
+    """The share of a step to take: less if steps swing or grow, and more if they keep a course."""
+    before, now = np.linalg.norm(last), np.linalg.norm(change)
+    cosine = last @ change / (before * now)
+    if cosine > _ALIGNED:
+        return min(2 * pace, 1.0)
+    swings = cosine < -_ALIGNED and now > before / 2
+    return pace / 2 if swings or now > before else pace
