@@ -24,25 +24,36 @@ CASES = {
     "S at 3.0 km/s": (EVEN, partial(flaws.s_velocity, km_s=3.0), {}),
     "S at 3.7 km/s": (EVEN, partial(flaws.s_velocity, km_s=3.7), {}),
     "long sources": (EVEN, partial(flaws.long_sources, seconds=8), {}),
-    "long sources, direct_length 15": (
-        EVEN,
-        partial(flaws.long_sources, seconds=8),
-        {"direct_length": 15},
-    ),
     "forward": (FORWARD, None, {}),
     "forward, direct_length 15": (FORWARD, None, {"direct_length": 15}),
 }
 NOTES = {"S times": "S times do not fit", "spill": "start of the coda", "methods": "The method "}
 
 
-def measured(medium, flaw, keys, seed):
-    layout = network(6, 16, 45, seed)
+def measured(medium, flaw, keys, seed, size=(6, 16, 45)):
+    layout = network(*size, seed)
     spoil = flaw and flaw(layout, np.random.default_rng(seed))
     with tempfile.TemporaryDirectory() as folder:
         archive = write(
             Path(folder), medium, *layout, seconds=120, particles=300_000, seed=seed, spoil=spoil
         )
-        return tomoq.scattering(**archive[0] | {"bands": "1/2,4/8"}, **keys, jobs=1)
+        return tomoq.scattering(**archive[0] | {"bands": "1/2,4/8"} | keys, jobs=1)
+
+
+def false_structure(name):
+    """In maps of a uniform medium: the spread of ln(1/Q), and resolved cells two errors astray."""
+    medium, flaw, _ = CASES[name]
+    keys = {"bands": "4/8", "cell": 0.125}
+    maps = [measured(medium, flaw, keys, seed, (16, 25, 55)).maps for seed in range(SEEDS)]
+    for kind in ("intrinsic", "scattering"):
+        q_inv, std, resolved = (
+            np.array([one[variable].to_numpy().ravel() for one in maps])
+            for variable in (f"q_inv_{kind}", f"q_inv_{kind}_std", f"resolved_{kind}")
+        )
+        ln = np.log(q_inv / np.median(q_inv, axis=1, keepdims=True))
+        astray = (resolved == 1) & (np.abs(ln) > 2 * std / q_inv)
+        spread = ln.std(axis=1).max()
+        print(f"{name}, {kind} map: spread at most {spread:.2f}, {astray.mean():.1%} astray")
 
 
 def run():
@@ -57,3 +68,5 @@ def run():
             f"{kind} {low:+.0%} {high:+.0%}" for kind, low, high in zip(KINDS, *errors, strict=True)
         )
         print(f"{name}:", *shown, said, flush=True)
+    for name in ("none", "basins", "forward"):
+        false_structure(name)

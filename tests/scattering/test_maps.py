@@ -6,8 +6,8 @@ import pytest
 import xarray as xr
 
 import tomoq
-from tests.scattering import patches
-from tests.scattering.simulation import network, write
+from tests.scattering import flaws, patches
+from tests.scattering.simulation import Medium, network, write
 
 
 def test_each_patch_appears_in_its_own_map(tmp_path):
@@ -27,6 +27,16 @@ def test_each_patch_appears_in_its_own_map(tmp_path):
         assert 0.02 < middle[f"q_inv_{kind}_std"] / middle[f"q_inv_{kind}"] < 0.3
         assert maps[f"checker_leak_{kind}"].std() < maps[f"checker_{kind}"].std()
     assert (tmp_path / "out/report.html").read_text(encoding="utf-8").count("<img") == 4
+
+
+def test_stations_that_ring_do_not_pass_for_structure(tmp_path):
+    # Here they lie apart. A whole row of them could not be told from a zone that scatters.
+    layout = network(16, 25, 55)
+    spoil = flaws.basins(layout, np.random.default_rng(0), 5)
+    keys = write(tmp_path, Medium(600, 1000), *layout, particles=200_000, spoil=spoil)[0]
+    result = tomoq.scattering(**keys, cell=0.125)
+    assert "site_shape" in result.map_bands[0]["term_sizes"]
+    assert np.log(result.maps["q_inv_scattering"]).std() < 0.2  # about 0.3 without the term
 
 
 def codas(lapse, q):

@@ -52,7 +52,7 @@ def spill(envelopes: pd.DataFrame) -> Iterator[str]:
         yield (
             f"The start of the coda holds more energy than the fit: {listed}. Forward scattering "
             "does that, and so do long sources and late S waves. Scattering Q may then be off by "
-            "half or more. See how it changes with a longer direct_length."
+            "a factor of two, whatever its stated error."
         )
 
 

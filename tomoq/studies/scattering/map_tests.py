@@ -15,6 +15,7 @@ from tomoq.grids.build import grid_to_json
 from tomoq.inversion.solution import Solution
 from tomoq.inversion.uncertainty import recovered
 from tomoq.studies.scattering.maps import TransportMaps
+from tomoq.studies.scattering.search import LOOSEST
 
 MAPPED = ("intrinsic", "scattering")
 CONTRAST = 0.3
@@ -27,7 +28,7 @@ _MEANINGS = {
     "q_inv_{}_std": "standard deviation of {} 1/Q",
     "recovery_{}": "share of a local anomaly of {} 1/Q that its map shows",
     "leak_{}": "what an equal anomaly of the other kind puts in the {} map, over the recovery",
-    "resolved_{}": "1 where the {} map has enough recovery and little leak",
+    "resolved_{}": "1 where the {} map has enough recovery, little leak and an error under 50%",
     "checker_{}": "change in ln(1/Q) of the {} map from a checkerboard in it",
     "checker_leak_{}": "change in ln(1/Q) of the {} map from a checkerboard in the other",
 }
@@ -51,6 +52,7 @@ def appraised(solution: Solution, grid: MapGrid, size_km: float) -> BandMaps:
     spread = np.sqrt(errors.variance[: q_inv.size]).reshape(2, -1)
     recovery, leak = _local_anomalies(solution, grid, size_km)
     resolved = (recovery >= LEAST_RECOVERY) & (leak <= MOST_LEAK)
+    resolved &= solution.noise * spread < LOOSEST
     resolved &= ~solution.at_limit.reshape(2, -1) & solution.converged
     checker, own, other = _checkerboards(solution, grid, size_km)
     arrays = (

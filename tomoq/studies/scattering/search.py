@@ -26,7 +26,7 @@ KINDS = ("intrinsic", "scattering", "total")
 # Scatterings along the median path: from a coda that no record could show, to pure diffusion.
 _FEWEST, _MOST, _TRIALS, _FINE_TRIALS = 1e-3, 100.0, 30, 1200
 _STEP, _SETTLED, _MAX_STEPS = 0.1, 0.01, 8  # in ln g
-_LOOSEST = 0.5  # A 1/Q is unresolved if it is within two errors of zero.
+LOOSEST = 0.5  # A 1/Q is unresolved if it is within two errors of zero.
 _AT_END = 0.05  # of the greatest likelihood
 
 
@@ -76,7 +76,7 @@ class Search:
             variance = (weight * (trials - best[kind][:, None]) ** 2).sum(axis=1)
             errors[kind] = np.sqrt(variance + (0 if kind == "scattering" else at_one_g))
             is_bounded = ~(is_open.any(axis=1) if kind == "scattering" else is_open[:, 1])
-            resolved[kind] = is_bounded & (errors[kind] < _LOOSEST * best[kind])
+            resolved[kind] = is_bounded & (errors[kind] < LOOSEST * best[kind])
         return errors, resolved
 
     def _kinds(self, g: Floats, b: Floats) -> dict[str, Floats]:
