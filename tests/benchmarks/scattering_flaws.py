@@ -46,14 +46,14 @@ def false_structure(name):
     keys = {"bands": "4/8", "cell": 0.125}
     maps = [measured(medium, flaw, keys, seed, (16, 25, 55)).maps for seed in range(SEEDS)]
     for kind in ("intrinsic", "scattering"):
-        q_inv, std, resolved = (
-            np.array([one[variable].to_numpy().ravel() for one in maps])
-            for variable in (f"q_inv_{kind}", f"q_inv_{kind}_std", f"resolved_{kind}")
-        )
-        ln = np.log(q_inv / np.median(q_inv, axis=1, keepdims=True))
-        astray = (resolved == 1) & (np.abs(ln) > 2 * std / q_inv)
-        spread = ln.std(axis=1).max()
-        print(f"{name}, {kind} map: spread at most {spread:.2f}, {astray.mean():.1%} astray")
+        spreads, astray = [], []
+        for one in maps:
+            q_inv = one[f"q_inv_{kind}"]
+            ln = np.log(q_inv / q_inv.median())
+            is_far = np.abs(ln) > 2 * one[f"q_inv_{kind}_std"] / q_inv
+            spreads.append(float(ln.std()))
+            astray.append(float((is_far & (one[f"resolved_{kind}"] == 1)).mean()))
+        print(f"{name}, {kind} map: spread to {max(spreads):.2f}, {np.mean(astray):.1%} astray")
 
 
 def run():
