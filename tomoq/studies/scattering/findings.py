@@ -11,6 +11,8 @@ from tomoq.studies.scattering.settings import METHODS
 _DIFFERS = 1.15  # A smaller ratio of two Q is not worth a note.
 _SPILLS = 1.25
 _ERRORS = 2.0
+_MOST_ASTRAY = 0.2  # of the records
+_FEWEST_ASTRAY = 3
 
 
 def doubts(tables: dict[str, pd.DataFrame], method: str, early: pd.Series) -> Iterator[str]:
@@ -38,6 +40,23 @@ def doubts(tables: dict[str, pd.DataFrame], method: str, early: pd.Series) -> It
                 f"The method {name} ({METHODS[name]}) gives {', and '.join(found)}. So one uniform "
                 "medium does not explain these envelopes to within the errors."
             )
+
+
+def misplaced(direct: pd.DataFrame) -> Iterator[str]:
+    """Say if many records have their S before the direct window, or in its second half."""
+    direct = direct.drop_duplicates(["event", "station"], keep="last")
+    onset = direct["onset_s"]
+    early = (onset < direct["start_s"]).sum()
+    late = (onset > (direct["s_time_s"] + direct["end_s"]) / 2).sum()
+    if early + late < max(_MOST_ASTRAY * len(direct), _FEWEST_ASTRAY):
+        return
+    velocity = (direct["hypocentral_km"] / onset).median()
+    yield (
+        f"The S times do not fit the records, which biases scattering Q low. Of {len(direct):,} "
+        f"records, the energy steps up before the direct window in {early:,}, and in its second "
+        f"half or after it in {late:,}. The steps imply {velocity:.2f} km/s. Give picks, or "
+        "check velocity and the origin times."
+    )
 
 
 def spill(envelopes: pd.DataFrame) -> Iterator[str]:

@@ -19,7 +19,7 @@ from tomoq.inversion.settings import SolverSettings
 from tomoq.inversion.uniform import UniformBand
 from tomoq.rays.flights import Raster
 from tomoq.studies.scattering.events import EventFits, each_event, median_of_events
-from tomoq.studies.scattering.findings import doubts, map_doubts, spill
+from tomoq.studies.scattering.findings import doubts, map_doubts, misplaced, spill
 from tomoq.studies.scattering.map_tests import BandMaps, appraised, map_dataset
 from tomoq.studies.scattering.maps import solve_maps
 from tomoq.studies.scattering.result import Scattering
@@ -50,7 +50,7 @@ def fit_envelopes(envelopes: Envelopes, settings: ScatteringSettings) -> Scatter
     _check_references(direct, settings, notes)
     grid = _grid(direct, settings) if settings.maps else None
     velocity = _velocity(direct, settings, notes)
-    notes.append(_window_note(windows))
+    notes += [_window_note(windows), *misplaced(direct)]
     work = partial(_fit_band, velocity=velocity, settings=settings)
     of_bands = [band for _, band in windows.groupby("frequency_hz")]
     fits = list(run_tasks(work, of_bands, "Fitting envelopes", threaded=True))

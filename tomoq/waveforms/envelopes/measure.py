@@ -18,7 +18,6 @@ from tomoq.waveforms.archive.record import Record
 from tomoq.waveforms.archive.sites import installation, site_names
 from tomoq.waveforms.band_sets import pairs_of
 from tomoq.waveforms.envelopes.energy import Envelope, coda_length, envelopes_of, s_time_of
-from tomoq.waveforms.envelopes.onsets import onset_notes
 from tomoq.waveforms.envelopes.settings import EnvelopeSettings
 from tomoq.waveforms.reasons import Reason, Rejection
 from tomoq.waveforms.rejection_log import describe, refuse_all, rejection_table
@@ -78,7 +77,7 @@ def measure_envelopes(settings: EnvelopeSettings) -> Envelopes:
         )
     if windows["event_depth_km"].isna().any():
         notes.append("Events with no depth were placed at the surface.")
-    return Envelopes(windows, rejected, (*notes, *apart, *onset_notes(windows)), archive.calibrated)
+    return Envelopes(windows, rejected, (*notes, *apart), archive.calibrated)
 
 
 def bands_of(settings: EnvelopeSettings) -> list[Band]:
