@@ -13,10 +13,12 @@ MEDIA = Medium(400, 20_000), Medium(600, 1000), Medium(600, 200), Medium(1000, 5
 SEEDS, MAP_SEEDS = 5, 3
 
 
-def measured(medium, layout, seed, particles, **keys):
+def measured(medium, layout, seed, particles, spoil=None, **keys):
     with tempfile.TemporaryDirectory() as folder:
-        archive = write(Path(folder), medium, *layout, seconds=120, particles=particles, seed=seed)
-        return tomoq.scattering(**archive[0], **keys, jobs=1)
+        archive = write(
+            Path(folder), medium, *layout, seconds=120, particles=particles, seed=seed, spoil=spoil
+        )
+        return tomoq.scattering(**archive[0] | keys, jobs=1)
 
 
 def run():

@@ -1,14 +1,12 @@
 """`scattering` on simulated records that break its equation, and whether its notes say so."""
 
-import tempfile
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 
-import tomoq
+from tests.benchmarks.scattering import measured
 from tests.scattering import flaws
-from tests.scattering.simulation import HZ, Medium, network, write
+from tests.scattering.simulation import HZ, Medium, network
 
 SEEDS, KINDS = 10, ["q_intrinsic", "q_scattering"]
 EVEN, FORWARD = Medium(600, 1000), Medium(600, 1000, forward=0.8)
@@ -27,24 +25,24 @@ CASES = {
     "forward": (FORWARD, None, {}),
     "forward, direct_length 15": (FORWARD, None, {"direct_length": 15}),
 }
-NOTES = {"S times": "S times do not fit", "spill": "start of the coda", "methods": "The method "}
+NOTES = {
+    "S times": "S times do not fit",
+    "early coda": "start of the coda",
+    "methods": "The method ",
+}
 
 
-def measured(medium, flaw, keys, seed, size=(6, 16, 45)):
+def with_flaw(medium, flaw, keys, seed, size=(6, 16, 45)):
     layout = network(*size, seed)
     spoil = flaw and flaw(layout, np.random.default_rng(seed))
-    with tempfile.TemporaryDirectory() as folder:
-        archive = write(
-            Path(folder), medium, *layout, seconds=120, particles=300_000, seed=seed, spoil=spoil
-        )
-        return tomoq.scattering(**archive[0] | {"bands": "1/2,4/8"} | keys, jobs=1)
+    return measured(medium, layout, seed, 300_000, spoil, **{"bands": "1/2,4/8"} | keys)
 
 
 def false_structure(name):
     """In maps of a uniform medium: the spread of ln(1/Q), and resolved cells two errors astray."""
     medium, flaw, _ = CASES[name]
     keys = {"bands": "4/8", "cell": 0.125}
-    maps = [measured(medium, flaw, keys, seed, (16, 25, 55)).maps for seed in range(SEEDS)]
+    maps = [with_flaw(medium, flaw, keys, seed, (16, 25, 55)).maps for seed in range(SEEDS)]
     for kind in ("intrinsic", "scattering"):
         spreads, astray = [], []
         for one in maps:
@@ -59,7 +57,7 @@ def false_structure(name):
 def run():
     print(f"Mean errors at 1.5 and 6 Hz, and the runs of {SEEDS} that have each note")
     for name, (medium, flaw, keys) in CASES.items():
-        results = [measured(medium, flaw, keys, seed) for seed in range(SEEDS)]
+        results = [with_flaw(medium, flaw, keys, seed) for seed in range(SEEDS)]
         # The simulation's b and g are the same at every frequency.
         truth = np.outer(results[0].bands["frequency_hz"] / HZ, [getattr(medium, k) for k in KINDS])
         errors = np.mean([one.bands[KINDS] / truth - 1 for one in results], axis=0)

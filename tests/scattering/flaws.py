@@ -15,7 +15,7 @@ def _km(layout, event, station):
 
 
 def _delayed(samples, seconds):
-    """The leading noise makes room, so nothing wraps around."""
+    """The ends are padded by reflection, so nothing wraps around."""
     count = round(seconds * RATE)
     padded = np.pad(samples, ((0, 0), (abs(count), abs(count))), "reflect")
     return padded[:, abs(count) - count :][:, : samples.shape[1]]
@@ -23,9 +23,7 @@ def _delayed(samples, seconds):
 
 def _spread(samples, shape, rng):
     """Draw each pulse out into noise of this shape in power, and keep its energy."""
-    size = 2 * samples.shape[1]
-    spectrum = np.fft.rfft(rng.standard_normal(len(shape)) * np.sqrt(shape), size)
-    wavelet = np.fft.irfft(spectrum, size)[: len(shape)]
+    wavelet = rng.standard_normal(len(shape)) * np.sqrt(shape)
     wavelet /= np.linalg.norm(wavelet)
     return fftconvolve(samples, wavelet[None], axes=1)[:, : samples.shape[1]]
 

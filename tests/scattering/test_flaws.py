@@ -8,7 +8,7 @@ import pytest
 import tomoq
 from tests.scattering import flaws
 from tests.scattering.simulation import Medium, network, write
-from tomoq.waveforms.envelopes.later_arrivals import sound_windows
+from tomoq.waveforms.envelopes.later_arrivals import uncontaminated_windows
 
 MEDIUM, NETWORK = Medium(600, 1000), network(4, 9, 40)
 
@@ -56,4 +56,4 @@ def test_aftershocks_that_swell_slowly_leave_q_alone(tmp_path):
     ],
 )
 def test_a_coda_ends_before_a_later_arrival(energy, kept):
-    assert sound_windows(np.array(energy, dtype=float), dof=12) == kept
+    assert uncontaminated_windows(np.array(energy, dtype=float), dof=12) == kept

@@ -35,7 +35,7 @@ def test_stations_that_ring_do_not_pass_for_structure(tmp_path):
     spoil = flaws.basins(layout, np.random.default_rng(0), 5)
     keys = write(tmp_path, Medium(600, 1000), *layout, particles=200_000, spoil=spoil)[0]
     result = tomoq.scattering(**keys, cell=0.125)
-    assert "site_shape" in result.map_bands[0]["term_sizes"]
+    assert "site_reverberation" in result.map_bands[0]["term_sizes"]
     assert np.log(result.maps["q_inv_scattering"]).std() < 0.2  # about 0.3 without the term
 
 

@@ -289,7 +289,9 @@ def gauss_newton(
         moved = np.sqrt(np.mean(change**2))
         if problem.parameterization.is_linear or moved < problem.parameterization.tolerance:
             return found, converged
-        pace, last = pace if last is None else _next_pace(pace, last, change), change
+        if last is not None:
+            pace = _next_pace(pace, last, change)
+        last = change
         x = x + (found - x) * min(pace, _LONGEST_STEP / np.abs(change).max())
     return x, False
 

@@ -11,14 +11,13 @@ from tomoq.inversion.likelihoods import Likelihood
 from tomoq.inversion.uniform import NOT_SIGNIFICANT, UniformModel
 from tomoq.stats.labels import labels
 from tomoq.studies.scattering.rows import envelope_rows
-from tomoq.studies.scattering.search import KINDS, search
+from tomoq.studies.scattering.search import KINDS, LOOSEST, search
 from tomoq.studies.scattering.uniform import Medium, q_columns
 from tomoq.waveforms.coda.summary import median_with_error
 
 FEW_RESOLVED = "under half of the events resolve it alone"
 
 _EVENTS_AT_ONCE = 200
-_ERRORS = 2.0  # by which a median must stand above zero
 
 
 class EventFits(NamedTuple):
@@ -62,10 +61,12 @@ def _median(bands: Sequence[EventFits], kind: str, together: UniformModel) -> Un
     )
     # The events share their stations, whose errors the scatter of the events does not show.
     std = np.fmax(std, together.std)
-    is_fixed = [band.table[f"q_{kind}"].notna().mean() >= 0.5 for band in bands]
-    reasons = [
-        (None if value > _ERRORS * error else NOT_SIGNIFICANT) if fixed else FEW_RESOLVED
-        for value, error, fixed in zip(q_inv, std, is_fixed, strict=True)
-    ]
-    q_inv, std = (np.where(is_fixed, values, np.nan) for values in (q_inv, std))
+    most_resolve = [band.table[f"q_{kind}"].notna().mean() >= 0.5 for band in bands]
+    reasons: list[str | None] = []
+    for enough, is_significant in zip(most_resolve, std < LOOSEST * q_inv, strict=True):
+        if enough:
+            reasons.append(None if is_significant else NOT_SIGNIFICANT)
+        else:
+            reasons.append(FEW_RESOLVED)
+    q_inv, std = (np.where(most_resolve, values, np.nan) for values in (q_inv, std))
     return replace(together, q_inv=q_inv, random_std=std, reasons=reasons)

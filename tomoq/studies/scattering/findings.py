@@ -9,10 +9,10 @@ import pandas as pd
 from tomoq.studies.scattering.settings import METHODS
 
 _DIFFERS = 1.15  # A smaller ratio of two Q is not worth a note.
-_SPILLS = 1.25
+_EARLY_CODA_EXCESS = 1.25  # in energy, over the fit
 _ERRORS = 2.0
-_MOST_ASTRAY = 0.2  # of the records
-_FEWEST_ASTRAY = 3
+_MOST_MISTIMED = 0.2  # of the records
+_FEWEST_MISTIMED = 3
 
 
 def doubts(tables: dict[str, pd.DataFrame], method: str, early: pd.Series) -> Iterator[str]:
@@ -42,13 +42,13 @@ def doubts(tables: dict[str, pd.DataFrame], method: str, early: pd.Series) -> It
             )
 
 
-def misplaced(direct: pd.DataFrame) -> Iterator[str]:
+def s_time_doubts(direct: pd.DataFrame) -> Iterator[str]:
     """Say if many records have their S before the direct window, or in its second half."""
     direct = direct.drop_duplicates(["event", "station"], keep="last")
     onset = direct["onset_s"]
     early = (onset < direct["start_s"]).sum()
     late = (onset > (direct["s_time_s"] + direct["end_s"]) / 2).sum()
-    if early + late < max(_MOST_ASTRAY * len(direct), _FEWEST_ASTRAY):
+    if early + late < max(_MOST_MISTIMED * len(direct), _FEWEST_MISTIMED):
         return
     velocity = (direct["hypocentral_km"] / onset).median()
     yield (
@@ -59,13 +59,15 @@ def misplaced(direct: pd.DataFrame) -> Iterator[str]:
     )
 
 
-def spill(envelopes: pd.DataFrame) -> Iterator[str]:
+def early_coda_doubts(envelopes: pd.DataFrame) -> Iterator[str]:
     """Where the first window of coda stands further above the fit than the rest of its record."""
     residual = np.log(envelopes["energy"] / envelopes["fitted"])
     record = [envelopes[name] for name in ("event", "station", "frequency_hz")]
     residual -= residual.groupby(record).transform("mean")
     first = residual[envelopes["window"] == 1].groupby(envelopes["frequency_hz"])
-    excess = first.mean()[first.mean() > np.maximum(np.log(_SPILLS), _ERRORS * first.sem())]
+    excess = first.mean()[
+        first.mean() > np.maximum(np.log(_EARLY_CODA_EXCESS), _ERRORS * first.sem())
+    ]
     if len(excess):
         listed = ", ".join(f"{np.exp(ln):.1f} times at {hz:g} Hz" for hz, ln in excess.items())
         yield (

@@ -52,12 +52,13 @@ def appraised(solution: Solution, grid: MapGrid, size_km: float) -> BandMaps:
     spread = np.sqrt(errors.variance[: q_inv.size]).reshape(2, -1)
     recovery, leak = _local_anomalies(solution, grid, size_km)
     resolved = (recovery >= LEAST_RECOVERY) & (leak <= MOST_LEAK)
-    resolved &= solution.noise * spread < LOOSEST
+    ln_std = solution.noise * spread
+    resolved &= ln_std < LOOSEST
     resolved &= ~solution.at_limit.reshape(2, -1) & solution.converged
     checker, own, other = _checkerboards(solution, grid, size_km)
     arrays = (
         q_inv,
-        q_inv * solution.noise * spread,
+        q_inv * ln_std,
         recovery,
         leak,
         resolved.astype(float),

@@ -45,13 +45,13 @@ class RecordError(Term):
         return by_label(clusters_of(rows) + " " + rows["station"] + " " + rows["method"])
 
 
-class SiteShape(Term):
+class SiteReverberation(Term):
     """What all the records of a station have in common at one time after S, as where a basin rings.
 
     Left out, it would pass for structure in the cells around that station.
     """
 
-    name, std = "site_shape", "auto"
+    name, std = "site_reverberation", "auto"
 
     def columns(self, rows: pd.DataFrame) -> Columns:
         return by_label(rows["station"] + " " + rows["window"].astype(str))
@@ -132,7 +132,7 @@ def solve_maps(
 
     objective, candidates = (
         problem.objective(),
-        candidate_blocks([RecordError(), SiteShape(), LapseTime()], equations),
+        candidate_blocks([RecordError(), SiteReverberation(), LapseTime()], equations),
     )
     sizes, best = estimate_sizes(objective, candidates, {}, estimate(objective), solve)
     # The weight is chosen once, in the uniform medium, so that every step descends one objective.

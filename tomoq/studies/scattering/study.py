@@ -19,7 +19,7 @@ from tomoq.inversion.settings import SolverSettings
 from tomoq.inversion.uniform import UniformBand
 from tomoq.rays.flights import Raster
 from tomoq.studies.scattering.events import EventFits, each_event, median_of_events
-from tomoq.studies.scattering.findings import doubts, map_doubts, misplaced, spill
+from tomoq.studies.scattering.findings import doubts, early_coda_doubts, map_doubts, s_time_doubts
 from tomoq.studies.scattering.map_tests import BandMaps, appraised, map_dataset
 from tomoq.studies.scattering.maps import solve_maps
 from tomoq.studies.scattering.result import Scattering
@@ -50,7 +50,7 @@ def fit_envelopes(envelopes: Envelopes, settings: ScatteringSettings) -> Scatter
     _check_references(direct, settings, notes)
     grid = _grid(direct, settings) if settings.maps else None
     velocity = _velocity(direct, settings, notes)
-    notes += [_window_note(windows), *misplaced(direct)]
+    notes += [_window_note(windows), *s_time_doubts(direct)]
     work = partial(_fit_band, velocity=velocity, settings=settings)
     of_bands = [band for _, band in windows.groupby("frequency_hz")]
     fits = list(run_tasks(work, of_bands, "Fitting envelopes", threaded=True))
@@ -63,16 +63,12 @@ def fit_envelopes(envelopes: Envelopes, settings: ScatteringSettings) -> Scatter
     frequencies = [band.frequency for band in bands_of(settings)]
     tables = {method: medium.table(frequencies) for method, medium in media.items()}
     early = {fit.envelope[0].data.frequency_hz: fit.early_q for fit in fits}
-    bands = tables[settings.method].assign(
-        **{
-            f"q_{kind}_events{end}": tables["events"][f"q_{kind}{end}"]
-            for kind in ("intrinsic", "scattering")
-            for end in ("", "_std")
-        },
-        q_intrinsic_early=tables["envelope"]["frequency_hz"].map(early),
-    )
+    bands = tables[settings.method].copy()
+    for name in ("q_intrinsic", "q_scattering"):
+        bands[[f"{name}_events", f"{name}_events_std"]] = tables["events"][[name, f"{name}_std"]]
+    bands["q_intrinsic_early"] = bands["frequency_hz"].map(early)
     fitted = pd.concat(map(_fitted, whole.searches), ignore_index=True)
-    notes += spill(fitted)
+    notes += early_coda_doubts(fitted)
     notes += doubts(tables, settings.method, bands["q_intrinsic_early"])
     is_separated = whole.models["intrinsic"].is_resolved & whole.models["scattering"].is_resolved
     terms = []

@@ -11,8 +11,8 @@ from tomoq.core.arrays import Floats
 from tomoq.physics.bands import Band
 from tomoq.waveforms.archive.components import ALL_THREE
 from tomoq.waveforms.archive.filters import Motion
-from tomoq.waveforms.archive.record import Record, Window
-from tomoq.waveforms.envelopes.later_arrivals import sound_windows, trough
+from tomoq.waveforms.archive.record import Arrival, Record, Window
+from tomoq.waveforms.envelopes.later_arrivals import trough, uncontaminated_windows
 from tomoq.waveforms.envelopes.onsets import onset_time
 from tomoq.waveforms.envelopes.settings import EnvelopeSettings
 from tomoq.waveforms.reasons import Reason, Rejection, Unusable
@@ -53,9 +53,9 @@ def coda_length(settings: EnvelopeSettings, s_time: float, band: Band) -> float:
     return settings.coda_length or _LATEST_PEAK * _default(_CODA, s_time, band.width)
 
 
-def s_time_of(record: Record) -> float:
-    """The crustal S wave's time, which comes after Sn's at regional distances."""
-    return record.picks.get("Sg") or record.arrival("S").time
+def s_arrival(record: Record) -> Arrival:
+    """The crustal S wave, which comes after Sn at regional distances."""
+    return record.arrival("Sg" if record.picks.get("Sg") else "S")
 
 
 def envelopes_of(
@@ -89,7 +89,7 @@ def envelopes_of(
         raise Unusable(*faults[bands[0]].args)
     rejected += [record.rejection(fault, "band", b.frequency) for b, fault in faults.items()]
     usable = powers[[band not in faults for band in edges]]
-    return found, rejected, onset_time(record, usable, s_time_of(record))
+    return found, rejected, onset_time(record, usable, s_arrival(record).time)
 
 
 def _default(rule: tuple[float, float, float], s_time: float, width: float) -> float:
@@ -98,7 +98,7 @@ def _default(rule: tuple[float, float, float], s_time: float, width: float) -> f
 
 def _edges(record: Record, band: Band, settings: EnvelopeSettings) -> Floats:
     """Up to the first fault, the next event or the end of the record."""
-    s_time = s_time_of(record)
+    s_time = s_arrival(record).time
     lead = settings.lead or _default(_LEAD, s_time, band.width)
     length = settings.direct_length or _default(_DIRECT, s_time, band.width)
     step = settings.smoothing_length or _default(_STEP, s_time, band.width)
@@ -152,11 +152,11 @@ def _envelope(
         if (time := trough(record, power, edges[1 : count + 1], settings.rise)) is not None:
             count = int(np.searchsorted(edges, time)) - 1
             cut = Unusable(LATER_ARRIVAL, f"at {time:.0f} s")
-    elif (sound := sound_windows(energy[:count], dof[-1])) < count:
-        count, cut = sound, Unusable(LATER_ARRIVAL, f"at {edges[sound]:.0f} s")
+    elif (clean := uncontaminated_windows(energy[:count], dof[-1])) < count:
+        count, cut = clean, Unusable(LATER_ARRIVAL, f"at {edges[clean]:.0f} s")
     if settings.coda_length is None and count:
         # Under strong scattering the energy peaks long after S, and only then shows its absorption.
-        s_time = s_time_of(record)
+        s_time = s_arrival(record).time
         end = max(s_time, edges[energy[:count].argmax()]) + _default(_CODA, s_time, band.width)
         if (within := int(np.searchsorted(edges, end, "right")) - 1) < count:
             count, cut = within, None

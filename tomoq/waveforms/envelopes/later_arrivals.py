@@ -7,18 +7,19 @@ from scipy.special import fdtri
 from tomoq.core.arrays import Floats
 from tomoq.waveforms.archive.record import Record
 
-# The energy must rise by this factor, and by more than it would with this chance.
-_FACTOR, _CHANCE = 3.0, 1e-4
-_BEFORE_JUMP, _SWELL = 2, 3  # windows
+# The energy must rise by this ratio, and pass an F test with this chance of a false alarm.
+_LEAST_RATIO, _FALSE_ALARM = 3.0, 1e-4
+_LONG_TERM = 2  # windows, in the long-term average of an STA/LTA trigger
+_AVERAGED = 3  # windows, in the moving mean that finds an emergent onset
 
 
-def sound_windows(energy: Floats, dof: float) -> int:
+def uncontaminated_windows(energy: Floats, dof: float) -> int:
     """How many windows, the direct wave's first, come before any later arrival.
 
     Under strong scattering an envelope rises at first, so only one that has fallen is tested.
     Each window of coda has `dof` independent samples.
     """
-    return min(_before_jump(energy, dof), _before_swell(energy, dof))
+    return min(_before_impulsive_onset(energy, dof), _before_emergent_onset(energy, dof))
 
 
 def trough(record: Record, power: Floats, edges: Floats, rise: float) -> float | None:
@@ -35,31 +36,31 @@ def trough(record: Record, power: Floats, edges: Floats, rise: float) -> float |
     return float(edges[0] + coda[: risen[0] + 1].argmin() / record.rate) if len(risen) else None
 
 
-def _before_jump(energy: Floats, dof: float) -> int:
-    """A sharp onset: one window stands above those just before it."""
-    if len(energy) <= _BEFORE_JUMP + 1:
+def _before_impulsive_onset(energy: Floats, dof: float) -> int:
+    """STA/LTA: one window stands above the mean of those just before it."""
+    if len(energy) <= _LONG_TERM + 1:
         return len(energy)
-    before = _moving_mean(energy[1:-1], _BEFORE_JUMP)
-    has_fallen = before < np.maximum.accumulate(energy)[_BEFORE_JUMP:-1] / 2
-    least = _least_rise(dof, _BEFORE_JUMP * dof)
-    jumps = np.flatnonzero(has_fallen & (energy[_BEFORE_JUMP + 1 :] > least * before))
-    return int(jumps[0]) + _BEFORE_JUMP if len(jumps) else len(energy)
+    before = _moving_mean(energy[1:-1], _LONG_TERM)
+    has_fallen = before < np.maximum.accumulate(energy)[_LONG_TERM:-1] / 2
+    least = _least_rise(dof, _LONG_TERM * dof)
+    jumps = np.flatnonzero(has_fallen & (energy[_LONG_TERM + 1 :] > least * before))
+    return int(jumps[0]) + _LONG_TERM if len(jumps) else len(energy)
 
 
-def _before_swell(energy: Floats, dof: float) -> int:
-    """An emergent onset, or a narrow band: a few windows stand above the lowest few before them."""
-    if len(energy) <= _SWELL + 1:
+def _before_emergent_onset(energy: Floats, dof: float) -> int:
+    """The moving mean rises above its lowest value. This also serves a narrow band."""
+    if len(energy) <= _AVERAGED + 1:
         return len(energy)
-    means = _moving_mean(energy[1:], _SWELL)
-    fallen = np.where(means < np.maximum.accumulate(energy)[:-_SWELL] / 2, means, np.inf)
-    least = _least_rise(_SWELL * dof, _SWELL * dof)
-    swells = np.flatnonzero(means > least * np.minimum.accumulate(fallen))
+    means = _moving_mean(energy[1:], _AVERAGED)
+    fallen = np.where(means < np.maximum.accumulate(energy)[:-_AVERAGED] / 2, means, np.inf)
+    least = _least_rise(_AVERAGED * dof, _AVERAGED * dof)
+    rises = np.flatnonzero(means > least * np.minimum.accumulate(fallen))
     # The coda keeps the first window of its lowest few, as the arrival may start in the others.
-    return int(fallen[: swells[0]].argmin()) + 2 if len(swells) else len(energy)
+    return int(fallen[: rises[0]].argmin()) + 2 if len(rises) else len(energy)
 
 
 def _least_rise(dof_after: float, dof_before: float) -> float:
-    return max(_FACTOR, float(fdtri(dof_after, dof_before, 1 - _CHANCE)))
+    return max(_LEAST_RATIO, float(fdtri(dof_after, dof_before, 1 - _FALSE_ALARM)))
 
 
 def _moving_mean(energy: Floats, windows: int) -> Floats:

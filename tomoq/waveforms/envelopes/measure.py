@@ -14,10 +14,10 @@ from tomoq.waveforms.archive.components import ALL_THREE
 from tomoq.waveforms.archive.gathers import Gather
 from tomoq.waveforms.archive.loading import each_record
 from tomoq.waveforms.archive.opening import open_archive
-from tomoq.waveforms.archive.record import Record
+from tomoq.waveforms.archive.record import Record, TimeSource
 from tomoq.waveforms.archive.sites import installation, site_names
 from tomoq.waveforms.band_sets import pairs_of
-from tomoq.waveforms.envelopes.energy import Envelope, coda_length, envelopes_of, s_time_of
+from tomoq.waveforms.envelopes.energy import Envelope, coda_length, envelopes_of, s_arrival
 from tomoq.waveforms.envelopes.settings import EnvelopeSettings
 from tomoq.waveforms.reasons import Reason, Rejection
 from tomoq.waveforms.rejection_log import describe, refuse_all, rejection_table
@@ -62,7 +62,7 @@ def measure_envelopes(settings: EnvelopeSettings) -> Envelopes:
     }
     windows = pd.DataFrame({name: columns.pop(name) for name in _OF_WINDOWS})
     counts, installations = columns.pop("windows"), columns.pop("installation")
-    if unpicked := int((~columns.pop("has_pick")).sum()):
+    if unpicked := int((columns.pop("arrival_from") == TimeSource.PREDICTED).sum()):
         notes.append(
             f"{unpicked:,} of {len(counts):,} records have no pick, so their S times come from "
             f"{archive.predictor.description}."
@@ -97,10 +97,11 @@ def _measure_gather(gather: Gather, settings: EnvelopeSettings) -> Measured:
 
     def work(record: Record) -> tuple[dict[str, Any], list[Envelope], list[Rejection]]:
         envelopes, rejected, onset = envelopes_of(record, bands, settings)
+        arrival = s_arrival(record)
         facts = describe(record) | {
-            "s_time_s": s_time_of(record),
+            "s_time_s": arrival.time,
             "onset_s": onset,
-            "has_pick": bool(record.picks),
+            "arrival_from": arrival.source,
             "installation": installation(record),
             "windows": sum(len(one.energy) for one in envelopes),
         }

@@ -7,9 +7,11 @@ import numpy as np
 from tomoq.core.arrays import Floats
 from tomoq.waveforms.archive.record import Record
 
-_SOUGHT = 0.75, 1.5  # times the S time. P comes at 0.58.
+_SEARCH_WINDOW = 0.75, 1.5  # times the S time. P comes at 0.58.
 _SHORTEST_S, _SHARE_OF_S = 1.0, 0.03
-_SHARP = 4.0  # Under strong scattering the energy rises slowly, and its rise is not the S time.
+_LEAST_RATIO = (
+    4.0  # Under strong scattering the energy rises slowly, and its rise is not the S time.
+)
 
 
 def onset_time(record: Record, powers: Floats, s_time: float) -> float:
@@ -18,7 +20,7 @@ def onset_time(record: Record, powers: Floats, s_time: float) -> float:
     `powers` is bands by samples.
     """
     span = max(_SHORTEST_S, _SHARE_OF_S * s_time)
-    cut = record.cut((_SOUGHT[0] * s_time - span, _SOUGHT[1] * s_time + span))
+    cut = record.cut((_SEARCH_WINDOW[0] * s_time - span, _SEARCH_WINDOW[1] * s_time + span))
     near, size = powers[:, cut], max(round(span * record.rate), 1)
     if near.shape[1] <= 2 * size or not near.any(axis=1).all():
         return math.nan
@@ -26,7 +28,7 @@ def onset_time(record: Record, powers: Floats, s_time: float) -> float:
     sums = total[size:] - total[:-size]
     before, after = sums[:-size], sums[size:]
     step = int((after - before).argmax())
-    if after[step] < _SHARP * before[step]:
+    if after[step] < _LEAST_RATIO * before[step]:
         return math.nan
     # The step is as great anywhere in the `span` before a short pulse, so time it by its energy.
     half = int(np.searchsorted(total, total[step + size] + after[step] / 2))
